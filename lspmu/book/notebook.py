@@ -43,7 +43,7 @@ def start(namespace: dict[str, Any]) -> Study:
 
     warnings.showwarning = show_warning
     warnings.simplefilter("always", OtherCodeWarning)
-    return _WatchedStudy(**{field.name: namespace[field.name] for field in fields(Study)})
+    return _WatchedStudy(**{x.name: namespace.get(x.name, x.default) for x in fields(Study)})
 
 
 def prepare(namespace: dict[str, Any]) -> None:

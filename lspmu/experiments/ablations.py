@@ -41,18 +41,19 @@ VARIANTS = {
 
 
 def forecasts(study: Study) -> list[Job]:
-    """`rl4ls` with one of its two forecasts changed, on the subset."""
+    """`rl4ls` with one of its two forecasts changed, on the sample."""
     variants = {
         label: ("rl4ls", {f"{target}_forecast": kind})
         for target, labels in VARIANTS.items()
         for kind, label in labels.items()
     }
-    return study.trials(study.subset(), variants, episodes=study.half_budget)
+    return study.trials(study.claims_dataset(study.sample), variants, episodes=study.half_budget)
 
 
 def accuracy(study: Study) -> list[Job]:
     """The forecasters on their own, on the same materials."""
-    data, common = study.subset(), {"episodes": study.half_budget, "draws": study.draws}
+    data = study.claims_dataset(study.sample)
+    common = {"episodes": study.half_budget, "draws": study.draws}
     seeds = range(study.seed, study.seed + study.seeds)
     return [
         Job(forecast_errors, data, common | {"kind": k, "seed": s})
@@ -81,14 +82,14 @@ def forecast_errors(data: Dataset, kind: str, seed: int, episodes: int, draws: i
 
 
 def combinations(study: Study) -> list[Job]:
-    """Both groups on the subset, and A2 and A3 once more with the rule that weighs lead time."""
+    """Both groups on the sample, and A2 and A3 once more with the rule that weighs lead time."""
     variants: dict[str, tuple[str, dict[str, Any]]] = {}
     for label in GROUPS[0] + GROUPS[1]:
         state, action = label.split(" + ")
         variants[label] = ACTIONS[action], {"state": state}
         if action != "A1":
             variants[f"{label}, lead-time"] = ACTIONS[action], {"state": state} | LEAD_TIME
-    return study.trials(study.subset(), variants, episodes=study.half_budget)
+    return study.trials(study.claims_dataset(study.sample), variants, episodes=study.half_budget)
 
 
 def claims(study: Study) -> list[Claim]:

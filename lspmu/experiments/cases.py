@@ -23,7 +23,7 @@ EXTRAS = (0.0, 0.5, 1.0, 2.0)  # periods of demand that the probe adds to the go
 
 def both_cases(study: Study) -> list[Job]:
     """The same materials under each of the CASES, so that only those two costs differ."""
-    jobs, data = [], study.subset()
+    jobs, data = [], study.claims_dataset(study.sample)
     for case, (shortage, disposal) in CASES.items():
         own = data.rescaled(shortage_cost=shortage, disposal_cost=disposal)
         jobs += study.trials(own, ["rl4ls"], episodes=study.half_budget, work=watched, case=case)

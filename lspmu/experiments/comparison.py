@@ -30,6 +30,7 @@ SEARCHES = ("ibfa", "ga")
 BASELINES = ("ql4ls", "pg4ls", *SEARCHES)
 PAPER_SECONDS = {"ql4ls": 1.78, "rl4ls": 2.39, "pg4ls": 2.77, "ibfa": 542.27, "ga": 843.74}
 LEAD_TIME = {"supplier_rule": "lead-time"}
+WEIGHED = {f"{name}, lead-time": (name, LEAD_TIME) for name in BASELINES}
 SAVES = "RL4LS costs 44% less than IBFA"
 CHEAPEST = "RL4LS is the cheapest of five methods"
 FASTER = "RL4LS runs 226 times faster than IBFA (its training not counted)"
@@ -37,21 +38,25 @@ FASTER = "RL4LS runs 226 times faster than IBFA (its training not counted)"
 
 def everything(study: Study) -> list[Job]:
     """Every method but `rl4ls-published`, and the optimum, on all the materials."""
-    return learning.headline(study) + study.trials(study.dataset(), BASELINES)
+    return learning.claims_headline(study) + study.trials(study.claims_dataset(), BASELINES)
+
+
+def harder_world(study: Study) -> list[Job]:
+    """`rl4ls` and the baselines on the study's own data: in `shipments`, orders can expire."""
+    return study.trials(study.dataset(), ["rl4ls", *BASELINES])
 
 
 def beside_published(study: Study) -> list[Job]:
-    """`rl4ls-published`, and the baselines on the same few materials."""
+    """`rl4ls-published`, and the baselines on the same materials."""
     jobs = learning.published(study)
     assert jobs[0].data is not None
     return jobs + learning.slow_study(study).trials(jobs[0].data, BASELINES)
 
 
 def supplier_rules(study: Study) -> list[Job]:
-    """The baselines under both supplier rules, and `rl4ls`, on the subset."""
-    weighed = {f"{name}, lead-time": (name, LEAD_TIME) for name in BASELINES}
-    data = study.subset()
-    return study.trials(data, ["rl4ls", *BASELINES]) + study.trials(data, weighed)
+    """The baselines under both supplier rules, and `rl4ls`, on all the materials."""
+    data = study.claims_dataset()
+    return study.trials(data, ["rl4ls", *BASELINES]) + study.trials(data, WEIGHED)
 
 
 def timed(runs: pd.DataFrame) -> pd.DataFrame:

@@ -15,14 +15,12 @@ from lspmu.optimal import hindsight
 from lspmu.policies.pdqn import PUBLISHED
 from lspmu.runs.jobs import Job
 from lspmu.runs.probes import probed
-from lspmu.runs.profiles import PROFILES
 from lspmu.runs.study import Study
 
 HEADLINE = ("optimum", "pathwise", "rl4ls", "ss")
 PRESETS = ("rl4ls-published", "rl4ls")  # the paper's agent, and the same with our training aids
 NEAR_OPTIMUM = "RL4LS costs about 2.1 times the offline optimum"
 CONVERGES = "Training converges by 18,000 of 20,000 episodes"
-PUBLISHED_MATERIALS = 4  # it makes 48 times as many updates as `rl4ls`
 # Each aid, and the settings that go back to the paper's when it is taken away.
 AIDS = {
     "shortlist": ["shortlist"],
@@ -49,7 +47,7 @@ MINOR = (
 )
 # What a page says where `shows_stored` holds.
 STORED = (
-    "They were made with the `paper` profile on *shipments*, and don't follow this page's "
+    "They were made with the `paper` profile on built-in data, and don't follow this page's "
     "parameters. To train those agents on your own parameters, set `episodes` or `recompute`."
 )
 
@@ -57,6 +55,11 @@ STORED = (
 def headline(study: Study) -> list[Job]:
     """The optimum and our three best methods, on all the materials."""
     return study.trials(study.dataset(), HEADLINE)
+
+
+def claims_headline(study: Study) -> list[Job]:
+    """The same on the data of the paper's claims."""
+    return study.trials(study.claims_dataset(), HEADLINE)
 
 
 def holdout(study: Study) -> list[Job]:
@@ -75,9 +78,7 @@ def shows_stored(study: Study) -> bool:
 
 def slow_study(study: Study) -> Study:
     """The study that the published preset and the aids are run in."""
-    if shows_stored(study):
-        return Study("paper", materials=PROFILES["paper"]["subset"], out=study.out)
-    return study
+    return Study("paper", out=study.out) if shows_stored(study) else study
 
 
 def published_note(study: Study) -> str:
@@ -86,9 +87,12 @@ def published_note(study: Study) -> str:
 
 
 def published(study: Study) -> list[Job]:
-    """Both presets, `ss` and the optimum on a few materials. `quick` cuts the slow preset short."""
+    """Both presets, `ss` and the optimum on the sample.
+
+    The published preset makes 48 times as many updates as `rl4ls`, so `quick` cuts it short.
+    """
     study = slow_study(study)
-    data = _few(study)
+    data = study.claims_dataset(study.sample)
     episodes = study.episodes if study.profile == "paper" else max(1, study.short_budget // 5)
     slow = study.trials(data, ["rl4ls-published"], episodes=episodes)
     return slow + study.trials(data, ["rl4ls", "ss", "optimum"])
@@ -97,7 +101,7 @@ def published(study: Study) -> list[Job]:
 def bound(study: Study) -> list[Job]:
     """The optimum on the validation episodes of `published`, as a floor for its learning curves."""
     study = slow_study(study)
-    return [Job(validation_optimum, _few(study), {"count": 8 * study.draws})]
+    return [Job(validation_optimum, study.claims_dataset(study.sample), {"count": 8 * study.draws})]
 
 
 @probed(count=1)
@@ -113,14 +117,14 @@ def aids(study: Study) -> list[Job]:
     """`rl4ls`, and `rl4ls` with each aid taken away in turn."""
     study = slow_study(study)
     variants = {"rl4ls": _without()} | {aid: _without(aid) for aid in AIDS}
-    return study.trials(study.subset(), variants, episodes=study.half_budget)
+    return study.trials(study.claims_dataset(study.sample), variants, episodes=study.half_budget)
 
 
 def minor_aids(study: Study) -> list[Job]:
     """At the full budget: `rl4ls`, and `rl4ls` without decay and without all the MINOR aids."""
     study = slow_study(study)
     variants = {"rl4ls": _without(), "decay": _without("decay"), "minor": _without(*MINOR)}
-    return study.trials(study.subset(), variants)
+    return study.trials(study.claims_dataset(study.sample), variants)
 
 
 def final_validation(curve: pd.DataFrame) -> pd.DataFrame:
@@ -130,13 +134,13 @@ def final_validation(curve: pd.DataFrame) -> pd.DataFrame:
     return points.last().where(keeps_last, points.min()).reset_index()
 
 
-def floor_parts(study: Study) -> tuple[float, float]:
-    """`beyond.floor` for all the materials: the purchases, and the first period's shortage.
+def floor_parts(study: Study, data: Dataset) -> tuple[float, float]:
+    """`beyond.floor` for all of `data`: the purchases, and the first period's shortage.
 
     The purchases are all the demand at the lowest price. The shortage is what losing a sale in the
     first period, when the shelf is empty, costs beyond that price.
     """
-    task, test = split(study.dataset(), draws=study.draws, seed=study.seed)
+    task, test = split(data, draws=study.draws, seed=study.seed)
     postponed = test.demand.clone()  # [material, period, draw], with none in the first period
     postponed[:, 1] += postponed[:, 0]
     postponed[:, 0] = 0
@@ -149,12 +153,13 @@ def floor_parts(study: Study) -> tuple[float, float]:
 def ratio_claims(study: Study) -> list[Claim]:
     """The empirical competitive ratio, for each preset."""
     found = []
-    for method, jobs in zip(PRESETS, (published(study), headline(study)), strict=True):
+    for method, jobs in zip(PRESETS, (published(study), claims_headline(study)), strict=True):
         runs = study.run(x for x in jobs if x.tags["method"] in (method, "ss", "optimum"))["runs"]
         gap, rule = (ratio(runs, x, "optimum") for x in (method, "ss"))
         ours = f"{gap:.2f} times the optimum, where `ss` costs {rule.value:.2f} times"
         if method == "rl4ls":
-            least = sum(floor_parts(study)) / max(resample(runs, "optimum", "total")[0], 1e-300)
+            floor = sum(floor_parts(study, study.claims_dataset()))
+            least = floor / max(resample(runs, "optimum", "total")[0], 1e-300)
             ours += f" and no policy can cost less than {least:.2f} times"
         else:
             ours += published_note(study)
@@ -221,7 +226,3 @@ def claims(study: Study) -> list[Claim]:
 
 def _without(*aids: str) -> tuple[str, dict[str, Any]]:
     return "rl4ls", {name: getattr(PUBLISHED, name) for aid in aids for name in AIDS[aid]}
-
-
-def _few(study: Study) -> Dataset:
-    return study.subset(materials=min(study.materials, PUBLISHED_MATERIALS))

@@ -26,18 +26,18 @@ from lspmu.evaluation.verdicts import (
     or_partly,
     small_sample,
 )
-from lspmu.experiments.comparison import BASELINES, SEARCHES, against, timed
+from lspmu.experiments.comparison import BASELINES, SEARCHES, WEIGHED, against, timed
 from lspmu.model.history import Dataset
 from lspmu.model.simulator import COST_KINDS, Trusted, simulate
 from lspmu.model.task import Task, generator
 from lspmu.policies.fitting import fit
 from lspmu.runs.jobs import Job
 from lspmu.runs.probes import probed
-from lspmu.runs.study import Study
+from lspmu.runs.study import Study, Variants
 
 CHAPTER = "08_synthetic_results"
 LEARNERS = ("rl4ls", "ql4ls", "pg4ls")  # the paper's three methods that learn a policy
-METHODS = ("pathwise", "rl4ls", "ss", *BASELINES)
+METHODS = ("rl4ls", "ss", *BASELINES)
 HORIZONS = {"paper": (50, 100, 150, 200, 250, 300), "quick": (15, 30)}
 CASES = {"zero lead time": "synthetic-zero-lead-time", "constant demand": "synthetic-constant"}
 
@@ -52,35 +52,45 @@ def ladder(study: Study) -> list[int]:
     return sorted({max(2, round(min(30, study.materials) * k / 6)) for k in (1, 2, 4, 6)})
 
 
-def sizes(study: Study) -> list[Job]:
+def sizes(study: Study, methods: Variants = METHODS) -> list[Job]:
     """Fig. 5: every method at each size, on the study's data if that is of the synthetic family."""
-    return _squares(study, study.data if study.data in PATTERNS else "synthetic", ladder(study))
+    name = study.data if study.data in PATTERNS else "synthetic"
+    return _squares(study, name, ladder(study), methods)
 
 
-def special_cases(study: Study) -> list[Job]:
+def special_cases(study: Study, methods: Variants = METHODS) -> list[Job]:
     """Fig. 6: zero lead time and constant demand, at all sizes but the largest."""
     some = ladder(study)[:-1] or ladder(study)
-    return [job for case, name in CASES.items() for job in _squares(study, name, some, case=case)]
+    return [x for case in CASES for x in _squares(study, CASES[case], some, methods, case=case)]
 
 
-def _squares(study: Study, name: str, counts: list[int], **tags: Any) -> list[Job]:
+def _squares(
+    study: Study, name: str, counts: list[int], methods: Variants, **tags: Any
+) -> list[Job]:
+    """Materials don't interact, so a problem too small for a verdict gets more of the same kind."""
     jobs = []
     for n in counts:
-        data = study.dataset(name, materials=n, suppliers=n)
-        jobs += study.trials(data, METHODS, episodes=budget(study), size=n, **tags)
+        data = study.dataset(name, materials=max(n, study.sample), suppliers=n)
+        jobs += study.trials(data, methods, episodes=budget(study), size=n, **tags)
     return jobs
 
 
-def horizons(study: Study) -> list[Job]:
-    """Fig. 7: every method over ever longer tests that follow the same history, at 10 × 10."""
+def horizons(study: Study, methods: Variants = METHODS) -> list[Job]:
+    """Fig. 7: every method over ever longer tests that follow the same history, with 10 suppliers."""
     lengths, n = HORIZONS[study.profile], min(10, study.materials)
     periods = study.periods - TEST_PERIODS + lengths[-1]
-    data = study.dataset("synthetic", materials=n, suppliers=n, periods=periods)
+    data = study.dataset("synthetic", materials=study.sample, suppliers=n, periods=periods)
     protocol = {"test_periods": lengths[-1]}
-    jobs = study.trials(data, METHODS, episodes=budget(study, long=True), protocol=protocol)
+    jobs = study.trials(data, methods, episodes=budget(study, long=True), protocol=protocol)
     return [
         replace(job, work=over_horizons, params={**job.params, "lengths": lengths}) for job in jobs
     ]
+
+
+def supplier_rules(study: Study) -> list[Job]:
+    """Figs. 5, 6b and 7 with the lead-time rule. With zero lead time the two rules are the same."""
+    constant = [x for x in special_cases(study, WEIGHED) if x.tags["case"] == "constant demand"]
+    return horizons(study, WEIGHED) + sizes(study, WEIGHED) + constant
 
 
 @probed(lengths=[3, 6])

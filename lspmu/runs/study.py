@@ -56,6 +56,7 @@ class Study:
     shortage_scale: float = 1.0  # multiplies every shortage cost
     recompute: bool = False  # compute every result afresh, with the code as it is now
     out: str = ""  # where computed results go; by default $LSPMU_OUT, or else ./lspmu-out
+    claims_data: str = ""  # for the paper's claims; if empty, `data`, but see `claims_dataset`
 
     def __post_init__(self) -> None:
         check_choice("profile", self.profile, PROFILES)
@@ -72,11 +73,17 @@ class Study:
         if self.recompute not in (True, False):
             raise InputError(f"recompute must be True or False, not {self.recompute!r}.")
         self.dataset()
+        self.claims_dataset()
 
     @property
     def draws(self) -> int:
         """Lead-time draws per material in a test."""
         return PROFILES[self.profile]["draws"]
+
+    @property
+    def sample(self) -> int:
+        """The materials of an experiment that decides a verdict, but is too slow to run on all."""
+        return min(self.materials, PROFILES[self.profile]["sample"])
 
     @property
     def episodes_given(self) -> bool:
@@ -104,7 +111,7 @@ class Study:
         return self.library().folder
 
     def dataset(self, name: str | None = None, **sizes: int) -> Dataset:
-        """The study's data, or the built-in set `name`, with its costs scaled.
+        """The study's data, or the data set `name`, with its costs scaled.
 
         `sizes` replace the study's `materials`, `suppliers` or `periods`.
         """
@@ -114,8 +121,19 @@ class Study:
         if name in BUILTIN:
             data = datasets.load(name, seed=self.seed, frequency=None, **sizes)
         else:
-            data = self._own_data.select(slice(sizes["materials"]))
+            if name not in self._own_data:
+                self._own_data[name] = datasets.load(name)
+            data = self._own_data[name].select(slice(sizes["materials"]))
         return data.rescaled(**{f"{kind}_cost": getattr(self, f"{kind}_scale") for kind in SCALED})
+
+    def claims_dataset(self, materials: int | None = None) -> Dataset:
+        """The data on which the paper's claims are judged, or its first `materials`.
+
+        The paper assumes that nothing expires on its way (§3.1). So unless `claims_data` says
+        otherwise, `shipments-paper` stands in for `shipments`.
+        """
+        usual = "shipments-paper" if self.data == "shipments" else self.data
+        return self.dataset(str(self.claims_data or usual), materials=materials or self.materials)
 
     def subset(self, name: str | None = None, **sizes: int) -> Dataset:
         """The first few materials, for the experiments that would take too long on all."""
@@ -123,8 +141,8 @@ class Study:
         return self.dataset(name, **{"materials": count} | sizes)
 
     @cached_property
-    def _own_data(self) -> Dataset:
-        return datasets.load(str(self.data))
+    def _own_data(self) -> dict[str, Dataset]:
+        return {}
 
     def trials(
         self,
