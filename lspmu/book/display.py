@@ -19,6 +19,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from PIL import Image
 
+from lspmu.datasets.builtin import SHIPMENTS
 from lspmu.evaluation.plots import WIDTH
 from lspmu.evaluation.verdicts import Claim
 from lspmu.model.history import Dataset
@@ -47,7 +48,7 @@ def escape(name: object) -> str:
 
 def named(data: Dataset) -> str:
     """A data set's name for the page. That of `shipments` always says which part is real."""
-    stand_in = data.source.partition(", ")[0] in ("shipments", "shipments-holdout")
+    stand_in = data.source.partition(", ")[0] in SHIPMENTS
     return f"*{escape(data.source)}*{' (real demand, generated suppliers)' * stand_in}"
 
 

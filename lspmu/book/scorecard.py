@@ -65,7 +65,7 @@ def best(study: Study, methods: tuple[str, ...]) -> str:
 def floor(study: Study) -> str:
     """How much of the cost from an empty shelf no policy can avoid, and why."""
     total = max(summarise(study.run(learning.headline(study))["runs"])["total"]["ss"], 1e-300)
-    purchases, shortage = (x / total for x in learning.floor_parts(study))
+    purchases, shortage = (x / total for x in learning.floor_parts(study, study.dataset()))
     return (
         f"From an empty shelf, no policy can avoid {purchases + shortage:.0%} of what `ss` costs. "
         f"Of those percentage points, {100 * purchases:.0f} are the goods at the lowest price, and "

@@ -41,7 +41,8 @@ PATTERNS: dict[str, Pattern] = {
     "synthetic-prices": lambda d, t, rng: d,
 }
 DEAR_MONTHS, DEAR_FACTOR = range(6, 12), 1.8  # of `synthetic-prices`: July to December
-BUILTIN = ("shipments", "shipments-paper", "shipments-holdout", *PATTERNS)
+SHIPMENTS = ("shipments", "shipments-paper", "shipments-holdout")
+BUILTIN = (*SHIPMENTS, *PATTERNS)
 
 
 def builtin(
@@ -53,7 +54,7 @@ def builtin(
 ) -> Dataset:
     """One of the BUILTIN data sets. `seed` draws the suppliers, the costs and synthetic demand."""
     check_choice("data set", name, BUILTIN)
-    real = name not in PATTERNS
+    real = name in SHIPMENTS
     check_number("materials", materials, 1, LIMITS["materials"], whole=True)
     check_number("suppliers", suppliers, 1, LIMITS["suppliers"], whole=True)
     longest = M3_LENGTH if real else LIMITS["periods"]

@@ -13,6 +13,7 @@ from lspmu.experiments import (
     league,
     learning,
     one_policy,
+    payoff,
     ppo,
     proof,
     synthetic,
@@ -24,7 +25,7 @@ from lspmu.runs.study import Study
 Experiment = Callable[[Study], list[Job]]
 # Within a chapter the longest come first, so that parallel workers finish together.
 EXPERIMENTS: dict[str, list[Experiment]] = {
-    "02_competitive_ratio": [learning.published, learning.headline, theory.attacks],
+    "02_competitive_ratio": [learning.published, learning.claims_headline, theory.attacks],
     "03_offline_optimum": [theory.audits, theory.races],
     "04_mdp_training": [
         learning.published,
@@ -39,6 +40,7 @@ EXPERIMENTS: dict[str, list[Experiment]] = {
         comparison.beside_published,
         comparison.everything,
         comparison.supplier_rules,
+        comparison.harder_world,
         beyond.long_run,
     ],
     "06_ablations": [ablations.forecasts, ablations.combinations, ablations.accuracy],
@@ -47,6 +49,7 @@ EXPERIMENTS: dict[str, list[Experiment]] = {
         synthetic.horizons,
         synthetic.sizes,
         synthetic.special_cases,
+        synthetic.supplier_rules,
         synthetic.complexity,
     ],
     "09_beyond_the_paper": [
@@ -54,6 +57,7 @@ EXPERIMENTS: dict[str, list[Experiment]] = {
         learning.holdout,
         league.strongest,
         beyond.long_run,
+        payoff.factorial,
         beyond.hard_cases,
         beyond.textbook,
     ],
@@ -64,7 +68,7 @@ EXPERIMENTS: dict[str, list[Experiment]] = {
     "11_gymnasium": [dqn.trials, ppo.comparison],
 }
 EXPERIMENTS["00_scorecard"] = [x for name, own in EXPERIMENTS.items() if name < "09" for x in own]
-EXPERIMENTS["00_scorecard"].append(league.strongest)
+EXPERIMENTS["00_scorecard"] += [league.strongest, payoff.factorial]
 CLAIMS = [x.claims for x in (theory, learning, comparison, ablations, cases, synthetic)]
 
 

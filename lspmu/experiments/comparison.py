@@ -95,9 +95,8 @@ def claims(study: Study) -> list[Claim]:
 
 
 def _cost_claims(method: str, runs: pd.DataFrame, weighed: pd.DataFrame) -> list[Claim]:
-    """`weighed` has the baselines under the lead-time rule, on some of the materials of `runs`."""
-    counts = [x["material"].nunique() for x in (runs, weighed)]
-    first, second = (f"on {n} material{'s' * (n > 1)}" for n in counts)
+    """`weighed` has the baselines under the lead-time rule, on the materials of `runs`."""
+    count = runs["material"].nunique()
 
     def twice(claim: str, paper: str, ours: str, verdicts: list[str], rule: str) -> Claim:
         verdict, readings = both_rules(*verdicts)
@@ -106,15 +105,15 @@ def _cost_claims(method: str, runs: pd.DataFrame, weighed: pd.DataFrame) -> list
 
     savings = ratio(runs, method, "ibfa").saving, ratio(weighed, method, "ibfa, lead-time").saving
     usual, rival, gap = against(runs, method, BASELINES)
-    fair, fair_rival, fair_gap = against(weighed, method, (f"{x}, lead-time" for x in BASELINES))
+    fair, fair_rival, fair_gap = against(weighed, method, WEIGHED)
     others = [method, *(name for name in BASELINES if name != "ga")]
     parts = {name: share(runs, name, "ordering", "holding") for name in others}
     return [
         twice(
             SAVES,
             "44% (abstract)",
-            f"a saving of {savings[0]:.0%} {first}; with the lead-time rule, {savings[1]:.0%} "
-            f"{second}",
+            f"a saving of {savings[0]:.0%} on {count} material{'s' * (count > 1)}; with the "
+            f"lead-time rule, {savings[1]:.0%}",
             [or_partly(between(x, low=0.44), x.low > 0) for x in savings],
             "Reproduced if the saving is clearly above 44%; partly if it is clearly less, but "
             "above zero.",
@@ -122,8 +121,8 @@ def _cost_claims(method: str, runs: pd.DataFrame, weighed: pd.DataFrame) -> list
         twice(
             CHEAPEST,
             "Fig. 2b",
-            f"{gap:.2f} times the cost of the best baseline, {rival}, {first}; with the lead-time "
-            f"rule, {fair_gap:.2f} times that of {fair_rival.partition(',')[0]}, {second}",
+            f"{gap:.2f} times the cost of the best baseline, {rival}; with the lead-time rule, "
+            f"{fair_gap:.2f} times that of {fair_rival.partition(',')[0]}",
             [usual, fair],
             CHEAPER,
         ),

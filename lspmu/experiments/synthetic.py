@@ -14,12 +14,14 @@ from lspmu.datasets.builtin import PATTERNS, builtin
 from lspmu.evaluation.protocol import TEST_PERIODS, Tables, costs, split
 from lspmu.evaluation.statistics import Estimate, ratio, resample, share
 from lspmu.evaluation.verdicts import (
+    BOTH_RULES,
     CHEAPER,
     REPRODUCED,
     UNTESTABLE,
     Claim,
     all_of,
     between,
+    both_rules,
     cheaper,
     in_every_case,
     in_most_cases,
@@ -76,7 +78,7 @@ def _squares(
 
 
 def horizons(study: Study, methods: Variants = METHODS) -> list[Job]:
-    """Fig. 7: every method over ever longer tests that follow the same history, with 10 suppliers."""
+    """Fig. 7: every method over ever longer tests after the same history, with 10 suppliers."""
     lengths, n = HORIZONS[study.profile], min(10, study.materials)
     periods = study.periods - TEST_PERIODS + lengths[-1]
     data = study.dataset("synthetic", materials=study.sample, suppliers=n, periods=periods)
@@ -155,11 +157,16 @@ def exponents(times: pd.DataFrame) -> dict[str, Estimate]:
     return found
 
 
+def both_ways(study: Study, experiment: Callable[..., list[Job]]) -> pd.DataFrame:
+    """The runs of an experiment above, and of its baselines with the lead-time rule, if any."""
+    wanted = {job.key for job in supplier_rules(study)}
+    weighed = [job for job in experiment(study, WEIGHED) if job.key in wanted]
+    return study.run(experiment(study) + weighed)["runs"]
+
+
 def claims(study: Study) -> list[Claim]:
     """§5.2 (5), Appendix C and the complexity of §4.3."""
-    runs, special, long = (
-        timed(study.run(x(study))["runs"]) for x in (sizes, special_cases, horizons)
-    )
+    runs, special, long = (timed(both_ways(study, x)) for x in (sizes, special_cases, horizons))
     instant, constant = (special[special["case"] == case] for case in CASES)
     return [
         _complexity_claim(study.run(complexity(study))["times"]),
@@ -181,26 +188,27 @@ def _cells(runs: pd.DataFrame, by: str) -> list[pd.DataFrame]:
     return [own for _, own in runs.groupby(by)]
 
 
-def _caveat(cells: list[pd.DataFrame]) -> str:
-    """`small_sample`, which speaks of the smallest size where there are several."""
-    caveat, varies = small_sample(*cells), len({x["material"].nunique() for x in cells}) > 1
-    return caveat + " at the smallest size" * (varies and "material" in caveat)
-
-
 def _cheapest(
     where: str, paper: str, runs: pd.DataFrame, by: str, combine: Callable[[Iterable[str]], str]
 ) -> Claim:
     cells = _cells(runs, by)
-    verdicts, _, gaps = zip(*(against(x, "rl4ls", BASELINES) for x in cells), strict=True)
-    ours = (
-        f"clearly cheapest at {verdicts.count(REPRODUCED)} of {len(cells)} {by}s; at the largest, "
-        f"{gaps[-1]:.2f} times the best baseline's cost"
-    )
+
+    def reading(rivals: Iterable[str]) -> tuple[str, str]:
+        verdicts, _, gaps = zip(*(against(x, "rl4ls", rivals) for x in cells), strict=True)
+        return combine(verdicts), (
+            f"clearly cheapest at {verdicts.count(REPRODUCED)} of {len(cells)} {by}s, and at the "
+            f"largest {gaps[-1]:.2f} times the best baseline's cost"
+        )
+
     how_many = f"over half the {by}s" if combine is in_most_cases else f"every {by}"
-    rule, verdict = f"{CHEAPER} That must hold at {how_many}.", combine(verdicts)
-    readings = "The paper's supplier rule only: the lead-time rule was not run."
-    claim = f"RL4LS is cheapest {where}"
-    return Claim(claim, paper, ours, verdict, rule, "rl4ls", CHAPTER, _caveat(cells), readings)
+    rule, readings = f"{CHEAPER} That must hold at {how_many}.", ""
+    verdict, ours = reading(BASELINES)
+    if runs["method"].isin(WEIGHED).any():
+        fair, second = reading(WEIGHED)
+        verdict, readings = both_rules(verdict, fair)
+        ours, rule = f"{ours}; with the lead-time rule, {second}", f"{rule} {BOTH_RULES}"
+    claim, caveat = f"RL4LS is cheapest {where}", small_sample(*cells)
+    return Claim(claim, paper, ours, verdict, rule, "rl4ls", CHAPTER, caveat, readings)
 
 
 def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
@@ -217,7 +225,6 @@ def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
             + ", ".join(map(str, ranks.index)),
             in_every_case(second),
             "Reproduced if it is clearly second at every size below 20; partly if at some only.",
-            _caveat(small or [large]),
         ),
         (
             "GA is worse than the learners on large problems",
@@ -226,13 +233,10 @@ def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
             in_every_case(between(x, low=1) for x in gaps.values()),
             "Reproduced if it is clearly costlier than all three at the largest size; partly if "
             "it is clearly cheaper than one and costlier than another.",
-            small_sample(large),
         ),
     ]
-    return [
-        Claim(claim, "Fig. 5a", ours, verdict, rule, "ga", CHAPTER, caveat)
-        for claim, ours, verdict, rule, caveat in rows
-    ]
+    caveat = small_sample(*small, large)
+    return [Claim(claim, "Fig. 5a", *rest, "ga", CHAPTER, caveat) for claim, *rest in rows]
 
 
 def _searches_are_slower(paper: str, runs: pd.DataFrame, by: str) -> Claim:
@@ -249,7 +253,7 @@ def _searches_are_slower(paper: str, runs: pd.DataFrame, by: str) -> Claim:
         "search is counted and training is not.",
         "rl4ls",
         CHAPTER,
-        _caveat(cells),
+        small_sample(*cells),
     )
 
 
@@ -267,7 +271,7 @@ def _fastest_claim(runs: pd.DataFrame) -> Claim:
         "and clearly isn't at another.",
         "ql4ls",
         CHAPTER,
-        _caveat(cells),
+        small_sample(*cells),
     )
 
 
@@ -316,7 +320,8 @@ def _horizon_claims(runs: pd.DataFrame) -> list[Claim]:
         (
             "RL4LS runs in 3.8 seconds at T = 300",
             "Fig. 7b",
-            f"{seconds:.2f} CPU seconds at T = {last}, for all materials and test episodes",
+            f"{seconds:.2f} CPU seconds at T = {last}, for {own['material'].nunique()} materials "
+            "and all their test episodes",
             UNTESTABLE,
             "The paper's code for P-DQN and its hardware are not available.",
         ),

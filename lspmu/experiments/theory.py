@@ -19,7 +19,8 @@ from lspmu.model.simulator import Policy, follow, simulate
 from lspmu.model.task import Task
 from lspmu.optimal import hindsight
 from lspmu.optimal.bound import adversary, competitive_bound, one_period_life
-from lspmu.optimal.shortest_path import shortest_path
+from lspmu.optimal.plan import Case
+from lspmu.optimal.shortest_path import shortest_path, tree_size
 from lspmu.policies.fitting import fit
 from lspmu.policies.registry import configure
 from lspmu.runs.jobs import Job
@@ -100,6 +101,15 @@ def search(data: Dataset) -> Tables:
     return {"search": pd.DataFrame(rows, columns=["optimum", "wasteful"])}
 
 
+@probed(own_data=True)
+def count_plans(data: Dataset) -> Tables:
+    """The size of Appendix B's tree, beside the paper's limit of 2|S| + 1 arcs from a vertex."""
+    scenarios, limit = data.scenarios(), 2 * data.problem.unit_cost.shape[1] + 1
+    sizes = [tree_size(Case.of(data.problem, scenarios, m)) for m in range(len(data.demand))]
+    table = pd.DataFrame(sizes, columns=["plans", "arcs"])
+    return {"trees": table.assign(most_plans=limit ** len(data.periods), most_arcs=limit)}
+
+
 @probed(timing=True)
 def race(data: Dataset, periods: int) -> Tables:
     """Each solver's CPU time per material on the last `periods`; blank where it refuses."""
@@ -144,7 +154,8 @@ def audits(study: Study) -> list[Job]:
             labels = tuple(str(t + 1) for t in range(periods))
             data = Dataset(problem, known.demand[..., 0], labels, lead_time=known.lead_time[..., 0])
             tags = {"family": family, "periods": periods}
-            jobs += [Job(work, data, {}, tags) for work in (audit, search)[: 1 + (periods == 3)]]
+            exhaustive = {3: [search], 6: [count_plans]}.get(periods, [])
+            jobs += [Job(work, data, {}, tags) for work in (audit, *exhaustive)]
     return jobs
 
 
@@ -181,7 +192,7 @@ def bound_claims(study: Study) -> list[Claim]:
 
 
 def optimum_claims(study: Study) -> list[Claim]:
-    """Lemma 1, and that Appendix B's algorithm is optimal."""
+    """Lemma 1, that Appendix B's algorithm is optimal, and the bound on its running time."""
     results, chapter = study.run(audits(study)), "03_offline_optimum"
     table, wasteful = results["audit"], results["search"]["wasteful"]
     small, real = (table[(table["family"] == "shipments") == x] for x in (False, True))
@@ -193,9 +204,18 @@ def optimum_claims(study: Study) -> list[Claim]:
         f"it misses the optimum on {rate(small['missed']):.0%} of {len(small):,} small random "
         f"instances, and on {real['missed'].sum()} of {len(real)} materials of `shipments`"
     )
+    trees = results["trees"]
+    filled = trees["plans"] / trees["most_plans"]
+    size = (
+        f"the largest of {len(trees):,} small trees has {filled.max():.0%} of that many plans, "
+        f"though {(trees['arcs'] > trees['most_arcs']).sum()} have a vertex with more than the "
+        "2|S| + 1 arcs that the paper allows"
+    )
+    bounded = "The search's time is bounded by a tree of (2|S| + 1)^T plans"
     rows = [
         ("The offline optimum throws nothing away", "Lemma 1", lemma, judge(not wasteful.any())),
         (SHORTEST_PATH, "Appendix B", path, judge(not table["missed"].any())),
+        (bounded, "Appendix B", size, judge(filled.max() <= 1)),
     ]
     rule = "Reproduced if no instance contradicts it."
     return [Claim(*row, rule, "", chapter) for row in rows]

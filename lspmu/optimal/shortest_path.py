@@ -54,6 +54,15 @@ def arrivals(case: Case) -> list[list[tuple]]:
     return due
 
 
+def tree_size(case: Case) -> tuple[int, int]:
+    """The number of complete plans in the whole tree, and the most arcs that leave one vertex."""
+    due, level, widest = arrivals(case), [Vertex()], 0
+    for offers in due:
+        heads = [[head for _, _, head in expand(case, vertex, offers)] for vertex in level]
+        level, widest = [head for own in heads for head in own], max(widest, *map(len, heads))
+    return len(level), widest
+
+
 def shortest_path(problem: Problem, scenarios: Scenarios, merge: bool = False) -> Plan:
     """Dijkstra's search of the tree of partial solutions; the cost is the length of the path.
 

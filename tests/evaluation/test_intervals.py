@@ -14,7 +14,8 @@ PAIRS = (("rl4ls", "ss"), ("rl4ls", "ibfa"), ("rl4ls", "optimum"), ("ql4ls", "ga
 
 def stored_costs():
     """Each method's [material, seed] costs on `shipments`."""
-    runs = pd.read_csv(shipped("data/results/comparison.everything/runs.csv"))
+    names = "learning.headline", "comparison.harder_world"
+    runs = pd.concat(pd.read_csv(shipped(f"data/results/{x}/runs.csv")) for x in names)
     groups = runs.groupby("method")
     return {name: x.pivot_table("total", "material", "seed").to_numpy() for name, x in groups}
 

@@ -5,7 +5,16 @@ import os
 import pytest
 
 from lspmu.evaluation.statistics import ratio
-from lspmu.experiments import beyond, comparison, learning, proof, synthetic, theory
+from lspmu.experiments import (
+    ablations,
+    beyond,
+    cases,
+    comparison,
+    learning,
+    proof,
+    synthetic,
+    theory,
+)
 from lspmu.runs.study import Study
 
 
@@ -62,3 +71,20 @@ def test_an_explicit_budget_reaches_the_experiments_that_quick_cuts_short(episod
         }
         assert budgets == {expected}
     assert synthetic.budget(study) == expected // 4
+
+
+@pytest.mark.parametrize(
+    ("parameters", "source"),
+    [
+        ({}, "shipments-paper"),
+        ({"data": "synthetic"}, "synthetic"),
+        ({"claims_data": "shipments"}, "shipments"),
+    ],
+)
+def test_the_claims_are_judged_in_the_papers_world_unless_the_reader_names_another(
+    parameters, source
+):
+    study = Study("paper", **parameters)
+    makers = comparison.everything, comparison.supplier_rules, learning.published, cases.both_cases
+    jobs = [job for make in (*makers, ablations.combinations) for job in make(study)]
+    assert {job.data.source for job in jobs} == {f"{source}, seed 0"}

@@ -137,3 +137,18 @@ def test_appendix_b_refuses(monkeypatch):
     packed = replace(data.problem, pack_size=data.problem.pack_size + 1)
     with pytest.raises(InputError, match="order rules"):
         shortest_path.shortest_path(packed, data.scenarios(60))
+
+
+@pytest.mark.parametrize(
+    ("lead_times", "plans", "arcs"),
+    [
+        # Lose or order; then lose, order again or, after an order, enlarge it.
+        ([0, 0], 2 + 3, 3),
+        # All three orders are due in the last period: more arcs than the paper's 2|S| + 1.
+        ([2, 1, 0], 1 + 3, 4),
+    ],
+)
+def test_the_size_of_appendix_bs_tree(lead_times, plans, arcs):
+    problem = Problem.build(shelf_life=3, unit_cost=2, max_lead_time=2, **COSTS)
+    scenarios = Scenarios.build(problem, [1] * len(lead_times), [[x] for x in lead_times])
+    assert shortest_path.tree_size(Case.of(problem, scenarios)) == (plans, arcs)

@@ -110,15 +110,20 @@ def test_the_scorecard_computes_nothing_and_the_readme_quotes_it(scored):
     assert len({(x.claim, x.about) for x in claims}) == len(claims)
 
 
-def test_every_verdict_from_the_small_experiments_says_so(scored):
+def test_no_verdict_rests_on_fewer_than_24_materials_or_3_seeds(scored):
     study, claims = scored
-    for claim in claims:
-        if claim.about == "rl4ls-published" and claim.chapter < "08":
-            assert claim.caveat == "only 4 materials" or claim.verdict == "can't be tested"
-        elif claim.chapter[:2] in ("06", "07") or claim.readings.count("rule:") == 2:
-            assert claim.caveat == "only 8 materials"
-    rows = [x for x in scorecard.opening(study, claims).splitlines()[2:] if x.startswith("|")]
-    assert rows and all("only 4 materials" in row.split("|")[2] for row in rows)
+    assert [claim.claim for claim in claims if claim.caveat] == []
+    for name in ("04_mdp_training", "05_baselines", "06_ablations", "08_synthetic_results"):
+        jobs = [x for x in catalogue.jobs(study, [name]) if x.data is not None]
+        assert min(len(x.data.demand) for x in jobs) >= 24
+
+
+def test_every_lead_over_the_baselines_is_read_under_both_supplier_rules(scored):
+    leads = [
+        x for x in scored[1] if re.search("is (the )?cheapest|less than IBFA|any mix", x.claim)
+    ]
+    alone = [x.claim for x in leads if x.readings.count("rule:") != 2]
+    assert len(leads) == 12 and alone == ["RL4LS is cheapest with zero lead time"]
 
 
 def test_the_floor_is_purchases_and_the_first_periods_shortage():
@@ -131,7 +136,7 @@ def test_the_floor_is_purchases_and_the_first_periods_shortage():
         at_once = max(1 / (high + 1) if low == 0 else 0 for low, high in spans)
         purchases += price * demand[m].sum()
         shortage += (problem.shortage_cost[m] - price) * (1 - at_once) * demand[m, 0]
-    assert learning.floor_parts(study) == pytest.approx((purchases.item(), shortage.item()))
+    assert learning.floor_parts(study, data) == pytest.approx((purchases.item(), shortage.item()))
 
 
 @pytest.mark.slow
