@@ -88,10 +88,10 @@ def opening(study: Study, claims: Iterable[Claim]) -> str:
     findings = [
         f"**As published,** RL4LS costs {ratio(few, 'rl4ls-published', 'ss'):.1f} times as much as "
         f"a tuned (s, S) rule{_on(few)}{learning.published_note(study)}.",
-        f"**With our training aids** its saving on that rule is {lead(study, 'rl4ls', 'ss')}.",
-        f"**Its saving on IBFA** is then {ratio(runs, 'rl4ls', 'ibfa').saving:.0%}. If IBFA may "
-        f"avoid slow suppliers, it is {ratio(weighed, 'rl4ls', 'ibfa, lead-time').saving:.0%}"
-        f"{_on(weighed)}.",
+        f"**With our training aids** it saves {ratio(runs, 'rl4ls', 'ibfa').saving:.0%} on IBFA, "
+        f"or {ratio(weighed, 'rl4ls', 'ibfa, lead-time').saving:.0%} if IBFA may avoid slow "
+        f"suppliers{_on(weighed)}.",
+        f"**Past the paper,** its saving on the (s, S) rule is {lead(study, 'rl4ls', 'ss')}.",
         f"**The best method with no network** is `{rival}`. On RL4LS with our aids it saves "
         f"{lead(study, rival, 'rl4ls')}.",
         f"**The best learner** is `{learner}`. On `{rival}` it saves "

@@ -41,6 +41,10 @@ MARKERS = {
     "ibfa": "v",
     "pg4ls": "P",
     "ql4ls": "X",
+    "dual": "<",
+    "lookahead": ">",
+    "general": "h",
+    "general-tuned": "*",
 }
 OTHER = "#777777"
 WIDTH = 5.6  # inches; on a phone, the text of a wider figure would shrink below 9 pixels
@@ -123,14 +127,26 @@ def lines(
 
 
 def side_by_side(
-    runs: pd.DataFrame, x: str, ax: Axes, column: str = "total", over: str = ""
+    runs: pd.DataFrame,
+    x: str,
+    ax: Axes,
+    column: str = "total",
+    over: str = "",
+    saving: bool = False,
 ) -> Axes:
-    """As `lines`, for many methods: at each `x`, each has a dot and an interval in its own lane."""
+    """As `lines`, for many methods: at each `x`, each has a dot and an interval in its own lane.
+
+    With `saving`, a dot is the percentage saved on method `over`, which becomes the line at 0.
+    """
     places, labels = sorted(runs[x].unique()), runs["method"].unique()
+    if saving:
+        labels = labels[labels != over]
+        ax.axhline(0, color=colour(over), linewidth=1, zorder=1)
     lanes = (np.arange(len(labels)) + 1) / (len(labels) + 1) - 0.5
     for lane, label in zip(lanes, labels, strict=True):
         points = _along(runs, x, label, column, over)
-        value, low, high = np.transpose(list(points.values()))
+        found = np.transpose(list(points.values()))
+        value, low, high = 100 * (1 - found) if saving else found
         across, shade = [places.index(place) + lane for place in points], colour(label)
         ax.vlines(across, low, high, color=shade, linewidth=1.2)
         ax.plot(across, value, MARKERS.get(label, "o"), ms=4.5, color=shade, label=plain(label))

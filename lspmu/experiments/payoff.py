@@ -23,10 +23,17 @@ FACTORS = {
     "shelf_life": (5, 7, 10),
     "noise": (0.1, 0.4, 0.8),  # the standard deviation of demand, over its mean
 }
+LEVEL_NAMES = {
+    "spread": ("fixed lead times", "lead times of ±1", "lead times of ±2"),
+    "shelf_life": ("a short shelf life", "a middling shelf life", "a long shelf life"),
+    "noise": ("steady demand", "moderately noisy demand", "very noisy demand"),
+}
 COMBINATIONS = list(product(*FACTORS.values()))
-METHODS = ("ss", "dual", "lookahead", "rl4ls", "pathwise", "general", "general-tuned")
+LEARNERS = ("rl4ls", "pathwise", "general", "general-tuned")
+METHODS = ("ss", "dual", "lookahead", *LEARNERS)
 MEAN_DEMAND, MEAN_LEAD_TIMES = 50, (2, 3, 4)  # the quickest supplier has the highest price
 HISTORY, TEST_PERIODS = 60, 240  # a long test, since the savings are small beside a year's noise
+WORTH_HAVING = 0.03  # our line for a saving that repays the trouble of training a network
 
 
 def design(study: Study) -> pd.DataFrame:
@@ -68,10 +75,23 @@ def runs(study: Study) -> pd.DataFrame:
     return study.run(factorial(study))["runs"].join(levels, on="material")
 
 
-def leads(runs: pd.DataFrame, method: str, rival: str) -> dict[tuple[str, float], Estimate]:
-    """What `method` saves on `rival` at each level of each factor."""
+def leads(runs: pd.DataFrame, method: str, rival: str) -> dict[str, Estimate]:
+    """What `method` saves on `rival` at each level of each factor, by the level's name."""
     return {
-        (factor, level): ratio(runs[runs[factor] == level], method, rival).saving
+        name: ratio(runs[runs[factor] == level], method, rival).saving
         for factor, levels in FACTORS.items()
-        for level in levels
+        for level, name in zip(levels, LEVEL_NAMES[factor], strict=True)
     }
+
+
+def finding(runs: pd.DataFrame) -> str:
+    """Where a simple rule is enough: where no learner's interval reaches a gain WORTH_HAVING."""
+    found = [leads(runs, learner, "dual") for learner in LEARNERS]
+    small = [level for level in found[0] if all(x[level].high < WORTH_HAVING for x in found)]
+    if not small:
+        return f"At every level of each factor, a learner may save {WORTH_HAVING:.0%} on `dual`."
+    where = " or ".join(filter(None, [", ".join(small[:-1]), small[-1]]))
+    return (
+        f"A simple rule is enough with {where}: there every learner saves clearly less than "
+        f"{WORTH_HAVING:.0%} on `dual`."
+    )

@@ -31,6 +31,18 @@ def test_a_lead_is_taken_over_the_materials_at_that_level():
     levels = payoff.design(Study()).rename_axis("material").reset_index()
     rule = levels.assign(method="ss", total=100.0)
     runs = pd.concat([rule, rule.assign(method="dual", total=100.0 - 3 * levels["spread"])])
-    found = {key: x.value for key, x in payoff.leads(runs, "dual", "ss").items()}
-    assert [found["spread", x] for x in (0, 1, 2)] == pytest.approx([0, 0.03, 0.06])
-    assert [found["shelf_life", x] for x in (5, 7, 10)] == pytest.approx([0.03] * 3)
+    found = [x.value for x in payoff.leads(runs, "dual", "ss").values()]
+    assert found == pytest.approx([0, 0.03, 0.06] + [0.03] * 6)
+
+
+@pytest.mark.parametrize(
+    ("loss", "said"),
+    [(-2, "is enough with fixed lead times: there"), (-4, "a learner may save 3%")],
+)
+def test_the_finding_follows_the_results(loss, said):
+    levels = payoff.design(Study("paper")).rename_axis("material").reset_index()
+    rule = levels.assign(method="dual", total=100.0)
+    learners = [
+        rule.assign(method=x, total=100.0 + loss - 9 * levels["spread"]) for x in payoff.LEARNERS
+    ]
+    assert said in payoff.finding(pd.concat([rule, *learners]))
