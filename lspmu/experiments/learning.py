@@ -36,7 +36,7 @@ AIDS = {
     "decay": ["decay"],
     "best checkpoint": ["keep_best"],
 }
-# The six that lower the cost least, one at a time, on `shipments`.
+# The six that lowered the cost least, one at a time, on the subset of `shipments`.
 MINOR = (
     "no-order action",
     "shaped reward",
@@ -117,7 +117,7 @@ def aids(study: Study) -> list[Job]:
     """`rl4ls`, and `rl4ls` with each aid taken away in turn."""
     study = slow_study(study)
     variants = {"rl4ls": _without()} | {aid: _without(aid) for aid in AIDS}
-    return study.trials(study.claims_dataset(study.sample), variants, episodes=study.half_budget)
+    return study.trials(study.subset(), variants, episodes=study.half_budget)
 
 
 def minor_aids(study: Study) -> list[Job]:

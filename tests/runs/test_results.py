@@ -113,7 +113,7 @@ def test_the_scorecard_computes_nothing_and_the_readme_quotes_it(scored):
 def test_no_verdict_rests_on_fewer_than_24_materials_or_3_seeds(scored):
     study, claims = scored
     assert [claim.claim for claim in claims if claim.caveat] == []
-    for name in ("04_mdp_training", "05_baselines", "06_ablations", "08_synthetic_results"):
+    for name in ("05_baselines", "06_ablations", "07_case_study", "08_synthetic_results"):
         jobs = [x for x in catalogue.jobs(study, [name]) if x.data is not None]
         assert min(len(x.data.demand) for x in jobs) >= 24
 
