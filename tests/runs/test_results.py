@@ -13,7 +13,16 @@ from lspmu.book import chapters, scorecard
 from lspmu.evaluation.protocol import trial
 from lspmu.evaluation.statistics import ratio
 from lspmu.evaluation.verdicts import tally
-from lspmu.experiments import catalogue, comparison, league, learning, one_policy, proof, vn2
+from lspmu.experiments import (
+    catalogue,
+    comparison,
+    league,
+    learning,
+    one_policy,
+    payoff,
+    proof,
+    vn2,
+)
 from lspmu.optimal.instances import TWO_SUPPLIERS
 from lspmu.policies.registry import METHODS
 from lspmu.runs import store
@@ -103,6 +112,7 @@ def test_the_scorecard_computes_nothing_and_the_readme_quotes_it(scored):
         f"`general` costs {ratio(general, 'general', 'pathwise').value:.2f} times",
         f"{ratio(vn2.CASE.stored().tables['runs'], 'general-tuned', 'ss').saving:.1%}",
     ]
+    quoted.append(payoff.finding(payoff.runs(study)))
     readme = " ".join((Path(__file__).parents[2] / "README.md").read_text("utf-8").split())
     assert [text for text in quoted if text not in readme] == []
     assert scorecard.opening(study, claims) and not any(Path(study.out).iterdir())
