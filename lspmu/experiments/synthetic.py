@@ -221,6 +221,7 @@ def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
     rows = [
         (
             "GA is second best below 20 × 20",
+            "Fig. 5a",
             f"among the five methods it ranks {', '.join(f'{x:.0f}' for x in ranks)}, at sizes "
             + ", ".join(map(str, ranks.index)),
             in_every_case(second),
@@ -228,6 +229,7 @@ def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
         ),
         (
             "GA is worse than the learners on large problems",
+            "Fig. 5a",
             f"at size {ranks.index[-1]}, its cost over theirs is "
             + "; ".join(f"{x:.2f} for {name}" for name, x in gaps.items()),
             in_every_case(between(x, low=1) for x in gaps.values()),
@@ -236,7 +238,7 @@ def _ga_claims(runs: pd.DataFrame) -> list[Claim]:
         ),
     ]
     caveat = small_sample(*small, large)
-    return [Claim(claim, "Fig. 5a", *rest, "ga", CHAPTER, caveat) for claim, *rest in rows]
+    return [Claim(*row, "ga", CHAPTER, caveat) for row in rows]
 
 
 def _searches_are_slower(paper: str, runs: pd.DataFrame, by: str) -> Claim:
