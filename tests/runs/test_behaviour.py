@@ -140,7 +140,7 @@ def test_recompute_computes_once_for_each_study_whatever_is_stored(small, monkey
 
 def test_recompute_leaves_the_shipped_results_alone(tmp_path):
     study = Study("paper", recompute=True, out=str(tmp_path))
-    (job,) = study.trials(study.dataset("synthetic-constant", materials=5, suppliers=5), ["ss"])[:1]
+    job = learning.headline(study)[-1]
     assert replace(study, recompute=False).missing([job]) == []
     assert study.missing([job]) == [job]
 
